@@ -84,7 +84,9 @@ class PortLine:
     def listen(self, time: float, now: float) -> bool:
         """Note that nothing needs reading before `time`. Return whether something could now."""
         if isinstance(self._link, ThreadedLink):
+            # Its thread rests instead. What that has already read must not grow stale.
             self._link.rest_until(time)
+            return True
         return self._link is not None and time <= now
 
     def fileno(self) -> int:

@@ -9,6 +9,11 @@ from .contact import AnySession, Contact
 
 #: The time that the host allows for a report to reach it, and for its answer to set out.
 LEAD_SECONDS = 0.004
+#: A link that is only filled part of the way is topped up when it has this much left.
+_REFILL_SECONDS = 0.001
+#: Frames ahead of the pins at which boards in step take the next. Beyond the one that may fill the
+#: link, it has to be encoded for each board in turn, confirmed, and released.
+_AHEAD_IN_STEP = 1.4
 #: The longest time that a board's reports are left unread.
 _REST_SECONDS = 0.05
 
@@ -27,8 +32,8 @@ class Board(Contact):
 
     #: Frames in which the lossy mode gave up bits, and how many in the newest.
     reduced = dropped_bits = 0
-    #: When a sync pulse may be repeated, and when the oldest unanswered packet is through.
-    _pulse_at = _asked_at = -math.inf
+    #: When the last packet that gets an answer is through, and a sync pulse may be repeated.
+    asked_at = _pulse_at = -math.inf
 
     def submit(self, session: AnySession, frame: Frame) -> None:
         """Encode the board's share of a frame."""
@@ -40,13 +45,14 @@ class Board(Contact):
         self.reduced += session.dropped_bits > 0
 
     def send(
-        self, session: AnySession, current: int, command: Command | None, window: float
+        self, session: AnySession, current: int, command: Command | None, until: float
     ) -> None:
         """Release frame `current` by `command`, and write what the board has room for.
 
-        Of a later frame, that is all but the last packet, and `window` seconds ahead at most.
+        Of a later frame, that is all but the last packet, and what keeps the link busy `until`.
         """
-        turn, answered = self._turn, session.confirmed
+        turn, sent = self._turn, session.sent
+        free_at = max(self.busy_until, turn.now)
         if not session.held:
             self._pulse_at = -math.inf
         elif session.confirmed:
@@ -55,16 +61,15 @@ class Board(Contact):
             # A report can overtake the pulse, and a second pulse could find the next frame held.
             if command == Command.SHOW or (command and turn.reached(self._pulse_at)):
                 session.command(command)
-                self._pulse_at = turn.now + self.retry
+                self.asked_at, self._pulse_at = free_at, turn.now + self.retry
         early, limit = session.submitted > current, math.inf
-        if early and window < math.inf:
-            queued = max(0.0, self.busy_until - turn.now)
-            limit = (window - queued) * session.link_rate if queued < 0.6 * window else 0
+        if early and until < math.inf:
+            limit = (until - free_at) * session.link_rate * turn.reached(free_at - _REFILL_SECONDS)
         self.write(session, session.pull(limit, last=not early))
-        if answered:
-            self._asked_at = self.busy_until
-        if early and 0 < window < math.inf:
-            turn.reached(self.busy_until - window / 2)
+        if session.sent != sent:
+            self.asked_at = self.busy_until
+        if early and until < math.inf:
+            turn.reached(self.busy_until - _REFILL_SECONDS)
 
     def has(self, number: int) -> bool:
         """Return whether that is the last frame that the board is known to have accepted."""
@@ -73,40 +78,35 @@ class Board(Contact):
     def released(self, number: int) -> bool:
         return bool(self.session and self.session.arrived == number and not self.session.held)
 
-    def until_hungry(self) -> float:
-        """Return how long the next frame can wait before the pins would have to wait for it."""
-        if not (session := self.session):
-            return math.inf
-        # One frame ahead of the pins is as few as keep them busy. A board alone, whose link is
-        # faster than its pins, needs less: the way of a frame that does not compress.
-        ahead = self._frame_seconds + LEAD_SECONDS
-        if not self._several:
-            link_seconds = session.design.stored_size / session.link_rate
-            ahead = min(ahead, link_seconds + max(LEAD_SECONDS, 2 * self.latency))
-        return session.seconds_until(ahead / self._frame_seconds)
+    def down_to(self, seconds: float) -> float:
+        """Return when the pins will have only so much left to send, if that is known yet."""
+        assert self.session
+        wait = self.session.seconds_until(seconds / self._frame_seconds)
+        # The pins keep time. But a virtual board is slower, so count on one frame at most.
+        return self.reported + wait if wait <= self.session.seconds_left else math.inf
 
-    def listen_at(self, awaited: bool) -> float:
-        """Return when the next report can matter. `awaited` is whether the pins' progress does.
+    def hungry_at(self) -> float:
+        """Return how long the next frame can wait before the pins would have to wait for it."""
+        assert self.session
+        # One frame ahead of the pins is as few as keep them busy.
+        ahead = self._frame_seconds + LEAD_SECONDS
+        if self._several:
+            return self.down_to(max(ahead, _AHEAD_IN_STEP * self._frame_seconds))
+        # A link that is faster than the pins needs less: the way of a frame that does not compress.
+        link_seconds = self.session.design.stored_size / self.session.link_rate
+        return self.down_to(min(ahead, link_seconds + max(LEAD_SECONDS, 2 * self.latency)))
+
+    def listen_at(self, answers_at: float) -> float:
+        """Return when the next report can matter: for credit, an answer, or a frame's end.
 
         A board whose pins are busy reports a thousand times a second, and waking for each report
         costs far more than reading it.
         """
         if not (session := self.session) or not session.busy:
             return -math.inf
-        seconds = 0.0 if session.starved else math.inf
-        if awaited:
-            until = self.until_hungry()
-            seconds = min(seconds, session.seconds_left, until if until > 0 else math.inf)
-        # The last report may have lain unread since the one before.
-        time = max(self.reports[0] + seconds, self.busy_until - LEAD_SECONDS)
-        return min(time, self._rest_until, math.inf if session.confirmed else self._asked_at)
-
-    def put_off(self, time: float, later: float) -> float:
-        """Return `later` for a `listen_at` of `time`, as far as the board can wait."""
-        if time == -math.inf or not self.session or self.session.starved:
-            return time
-        return max(time, min(later, self._rest_until))
-
-    @property
-    def _rest_until(self) -> float:
-        return self.reports[1] + min(_REST_SECONDS, self.retry / 2)
+        time = min(
+            self.reported + min(session.seconds_left, _REST_SECONDS, self.retry / 2),
+            self.busy_until - LEAD_SECONDS if session.starved else math.inf,
+            math.inf if session.confirmed else answers_at,
+        )
+        return max(time, self.reported + self._frame_seconds / 32)

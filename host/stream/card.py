@@ -25,7 +25,7 @@ class Card(Board):
     _warned = False
 
     def send(
-        self, session: AnySession, current: int, command: Command | None, window: float
+        self, session: AnySession, current: int, command: Command | None, until: float
     ) -> None:
         assert isinstance(session, CardSession)
         turn = self._turn
@@ -40,19 +40,13 @@ class Card(Board):
         queued = max(0.0, self.busy_until - turn.now)
         if turn.now >= self.busy_until - _BURST_SECONDS / 2:
             session.room = (_BURST_SECONDS - queued) * session.link_rate
-        super().send(session, current, command, window)
+        super().send(session, current, command, until)
         session.room = 0
         turn.reached(self.busy_until - _BURST_SECONDS / 2)
         if turn.reached(self._ask_at(session)):
             turn.again()
 
-    def until_hungry(self) -> float:
-        # The pins keep time, so no status is needed to know.
-        seconds = super().until_hungry()
-        due = self.reports[1] + seconds
-        return 0.0 if seconds <= 0 or self._turn.reached(due) else due - self._turn.now
-
-    def listen_at(self, awaited: bool) -> float:
+    def listen_at(self, answers_at: float) -> float:
         return -math.inf
 
     def _start(self, link_rate: float) -> CardSession:
@@ -63,5 +57,5 @@ class Card(Board):
             patience = min(max(_PATIENCE, 3 * self.latency), self.retry)
             return self.busy_until + patience * 2 ** min(session.unanswered - 1, 16)
         if session.busy or session.starved:
-            return self.reports[1] + max(session.seconds_left, _LEAST_GAP)
+            return self.reported + max(session.seconds_left, _LEAST_GAP)
         return math.inf

@@ -76,8 +76,8 @@ class Contact:
         #: When the last report came, plus the link's time for what was written since: a board
         #: says nothing in the middle of a frame. And when the link will have carried it all.
         self.heard = self.busy_until = self._silent_since = -math.inf
-        #: When the last two reports were read, and how late a frame's is on average.
-        self.reports, self.latency = (-math.inf, -math.inf), 0.0
+        #: When the last report was read, and how late a frame's is on average.
+        self.reported, self.latency = -math.inf, 0.0
         #: How long a lost packet or reply is waited for.
         self.retry = self._poll_after = _POLL_SECONDS
         self.errors, self.load = 0, Meter(turn.now)
@@ -242,7 +242,7 @@ class Contact:
         before, had_frame, arrived = session.status, session.held or session.busy, session.arrived
         if isinstance(news, bytes) and session.feed(news):
             self._silent_since, self._poll_after = max(self._silent_since, turn.now), self.retry
-            self.reports = self.reports[1], turn.now
+            self.reported = turn.now
             if session.arrived > arrived:
                 self.latency += (turn.now - self.busy_until - self.latency) / 8
             # A frame that a board had is still there, or has been counted as shown.

@@ -35,6 +35,7 @@ def take_turn(machine: Machine, lines: Sequence[Line], now: float) -> Turn:
             lines[board].open(order)
         else:
             lines[board].close()
+    machine.encode()
     return turn
 
 

@@ -48,8 +48,6 @@ class Machine:
         self.listen_at = [-math.inf] * len(ways)
         #: Why nobody should wait any longer: every board has been away for its time-out.
         self.gone: LinkError | None = None
-        #: Set it to have `flushed` come true as early as it can. The next `put` clears it.
-        self.flushing = False
         self.waiting: Frame | None = None
         self._coming: Frame | None = None
         self._current = Frame(np.empty(0, np.uint8), False, 0.0, number=0)
@@ -65,7 +63,7 @@ class Machine:
     def put(self, wire: Bytes, wait: bool, seconds: float) -> None:
         """Make a frame the next to be taken. A turn is then due."""
         self._count, self._dropped = self._count + 1, self._dropped + bool(self.waiting)
-        self.waiting, self.flushing = Frame(wire, wait, seconds, self._count), False
+        self.waiting = Frame(wire, wait, seconds, self._count)
 
     def step(self, now: float, news: Sequence[News]) -> Turn:
         """Take the time and each link's news, and return what to do."""
@@ -73,25 +71,33 @@ class Machine:
         turn.begin(now)
         for board, item in zip(boards, news, strict=True):
             board.steps.send(item)
-        window = math.inf if self._command else self._show_together()
+        until = math.inf if self._command else self._show_together()
+        for board in boards:
+            if board.session:
+                command = Command.SYNC if board is self._leader else self._command
+                board.send(board.session, self._current.number, command, until)
         self._take()
         # A command that is late or repeated must not find the next frame held.
         if self._coming and self._command and (not self._several or self._released()):
             self._current, self._coming = self._coming, None
             self._command = None if self._several else Command.SHOW
-            if self._several:
-                turn.again()
-        for board in boards:
-            if board.session:
-                command = Command.SYNC if board is self._leader else self._command
-                board.send(board.session, self._current.number, command, window)
-        self._encode(window)
-        if self.waiting and turn.orders:
             turn.again()
-        self._listen()
+        # Nothing follows from one board's answer until all have given theirs.
+        answers_at = max(board.asked_at for board in boards)
+        self.listen_at = [board.listen_at(answers_at) for board in boards]
         away = all(board.fault and turn.reached(board.heard + board.timeout) for board in boards)
         self.gone = boards[0].fault if away and self._required else None
         return turn
+
+    def encode(self) -> None:
+        """Encode for one board. That takes time, so call it once a turn's orders are carried out."""
+        for board in self.boards:
+            if (session := board.session) and session.submitted == session.sent:
+                frame = self._coming if session.sent == self._current.number else self._current
+                if frame:
+                    board.submit(session, frame)
+                    self._turn.again()
+                    return
 
     @property
     def tried(self) -> bool:
@@ -136,7 +142,7 @@ class Machine:
             turn.reached(self._pause_until)
         elif not frame.wait:
             link_free = min(board.busy_until for board in boards) - LEAD_SECONDS
-            if any(board.until_hungry() > 0 for board in boards) or not turn.reached(link_free):
+            if not turn.reached(max(link_free, *(board.hungry_at() for board in boards))):
                 return
         self._coming, self.waiting = frame, None
         if boards or not self._required:
@@ -145,25 +151,11 @@ class Machine:
             self._dropped += 1
         turn.taken.append(frame.wire)
 
-    def _encode(self, window: float) -> None:
-        """Encode for one board at most, and only when nothing else waits for the links."""
-        for board in self.boards:
-            if (session := board.session) and session.submitted == session.sent:
-                frame = self._coming if session.sent == self._current.number else self._current
-                if frame:
-                    if not self._turn.orders:
-                        board.submit(session, frame)
-                        board.send(session, self._current.number, None, window)
-                        if not self._several:
-                            return
-                    self._turn.again()
-                    return
-
     def _show_together(self) -> float:
         """Release `current` once every board has it and is ready for it.
 
-        Return the seconds of `coming` that may be on a link. The commands must not queue behind
-        it, or the boards would start apart.
+        Return until when `coming` may keep the links busy. The commands must not queue behind it,
+        or the boards would start apart.
         """
         turn, number, boards = self._turn, self._current.number, self._attending(self._current)
         if leader := self._leader:
@@ -178,13 +170,16 @@ class Machine:
                     )
                 self._leader, self._command = None, Command.SHOW
             return math.inf
-        if not all(board.has(number) and board.until_hungry() <= 0 for board in boards):
-            return LEAD_SECONDS
         # Boards with equal frames also end them together, so their command may come a little early.
-        if (self._wired or not self._alike) and any(b.session and b.session.busy for b in boards):
-            return 0.0
-        if not all(turn.reached(board.busy_until - _SKEW_SECONDS) for board in boards):
-            return 0.0
+        early, left = self._alike and not self._wired, self._frame_seconds + LEAD_SECONDS
+        ready = max((b.down_to(left) for b in boards if b.session), default=turn.now)
+        fill = turn.now if ready == math.inf else ready if early else ready + LEAD_SECONDS
+        if not all(board.has(number) for board in boards):
+            return max(fill, max(turn.now, *(board.asked_at for board in boards)) + LEAD_SECONDS)
+        if not early and any(board.session and board.session.busy for board in boards):
+            return fill
+        if not turn.reached(max([ready, *(board.busy_until - _SKEW_SECONDS for board in boards)])):
+            return fill
         if self._wired and boards:
             # Long enough for a board that has gone silent to be left out.
             self._leader, self._pulse_until = boards[0], turn.now + 2 * boards[0].grace
@@ -192,23 +187,6 @@ class Machine:
         else:
             self._command = Command.SHOW
         return math.inf
-
-    def _listen(self) -> None:
-        """Work out when each board's next report can matter."""
-        boards, holding = self.boards, not self._command
-        ends = self.flushing or (holding and (self._wired or not self._alike))
-        full = [bool(holding or self.waiting) and board.until_hungry() > 0 for board in boards]
-        times = [board.listen_at(ends or own) for board, own in zip(boards, full, strict=True)]
-        if holding and (self._coming or not self.waiting):
-            # Nothing happens until the last board is ready.
-            late = (
-                time
-                for board, time, own in zip(boards, times, full, strict=True)
-                if own or (board.session and not board.session.confirmed)
-            )
-            last = max(late, default=-math.inf)
-            times = [board.put_off(time, last) for board, time in zip(boards, times, strict=True)]
-        self.listen_at = times
 
     def _released(self) -> bool:
         return all(board.released(self._current.number) for board in self._attending(self._current))
