@@ -126,6 +126,8 @@ class Display:
     def flush(self) -> None:
         """Wait until every board in reach has latched the last frame."""
         with self._loop.lock:
+            self._machine.flushing = True
+            self._loop.wake()
             self._wait(lambda: self._machine.flushed)
 
     def counters(self, board: int | str = 0) -> Counters:

@@ -102,6 +102,7 @@ class WallDriver:
             machine.put(wire, wait, seconds)
             if paced:
                 due = max(due, self.now - STEP_SECONDS) + min(seconds, _LONGEST_STAY_SECONDS)
+        machine.flushing = True
         while not machine.flushed or self.now < due:
             yield from self._step()
 

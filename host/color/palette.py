@@ -82,6 +82,9 @@ class Palette:
         for row, (name, table) in enumerate(zip(self._order, self._tables, strict=True)):
             if self._unchanged[row]:
                 levels[row] = values[name]
+            elif table.nbytes == TABLE_SIZE:
+                # Several times as fast as `take`, which would first widen each byte to an index.
+                levels[row].data[:] = bytearray(values[name]).translate(table.data)
             else:
                 table.take(values[name], out=levels[row], mode="clip")
         return levels

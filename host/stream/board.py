@@ -96,8 +96,8 @@ class Board(Contact):
         link_seconds = self.session.design.stored_size / self.session.link_rate
         return self.down_to(min(ahead, link_seconds + max(LEAD_SECONDS, 2 * self.latency)))
 
-    def listen_at(self, answers_at: float) -> float:
-        """Return when the next report can matter: for credit, an answer, or a frame's end.
+    def listen_at(self, answers_at: float, more: bool) -> float:
+        """Return when a report can matter: for credit, an answer, or if `more` is to do, an end.
 
         A board whose pins are busy reports a thousand times a second, and waking for each report
         costs far more than reading it.
@@ -105,7 +105,8 @@ class Board(Contact):
         if not (session := self.session) or not session.busy:
             return -math.inf
         time = min(
-            self.reported + min(session.seconds_left, _REST_SECONDS, self.retry / 2),
+            self.reported + min(_REST_SECONDS, self.retry / 2),
+            self.reported + session.seconds_left if more else math.inf,
             self.busy_until - LEAD_SECONDS if session.starved else math.inf,
             math.inf if session.confirmed else answers_at,
         )

@@ -46,7 +46,7 @@ class Card(Board):
         if turn.reached(self._ask_at(session)):
             turn.again()
 
-    def listen_at(self, answers_at: float) -> float:
+    def listen_at(self, answers_at: float, more: bool) -> float:
         return -math.inf
 
     def _start(self, link_rate: float) -> CardSession:

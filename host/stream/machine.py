@@ -48,6 +48,8 @@ class Machine:
         self.listen_at = [-math.inf] * len(ways)
         #: Why nobody should wait any longer: every board has been away for its time-out.
         self.gone: LinkError | None = None
+        #: Set it to have `flushed` come true as early as it can. The next `put` clears it.
+        self.flushing = False
         self.waiting: Frame | None = None
         self._coming: Frame | None = None
         self._current = Frame(np.empty(0, np.uint8), False, 0.0, number=0)
@@ -63,7 +65,7 @@ class Machine:
     def put(self, wire: Bytes, wait: bool, seconds: float) -> None:
         """Make a frame the next to be taken. A turn is then due."""
         self._count, self._dropped = self._count + 1, self._dropped + bool(self.waiting)
-        self.waiting = Frame(wire, wait, seconds, self._count)
+        self.waiting, self.flushing = Frame(wire, wait, seconds, self._count), False
 
     def step(self, now: float, news: Sequence[News]) -> Turn:
         """Take the time and each link's news, and return what to do."""
@@ -84,7 +86,11 @@ class Machine:
             turn.again()
         # Nothing follows from one board's answer until all have given theirs.
         answers_at = max(board.asked_at for board in boards)
-        self.listen_at = [board.listen_at(answers_at) for board in boards]
+        more = self.flushing or self.waiting or self._coming or not self._command
+        self.listen_at = [
+            board.listen_at(answers_at, bool(more) or not board.has(self._current.number))
+            for board in boards
+        ]
         away = all(board.fault and turn.reached(board.heard + board.timeout) for board in boards)
         self.gone = boards[0].fault if away and self._required else None
         return turn

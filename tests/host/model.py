@@ -214,6 +214,7 @@ class Model:
         self._wake = self.now
 
     def flush(self):
+        self.machine.flushing, self._wake = True, self.now
         self.until(lambda: self.machine.flushed)
 
     def until(self, done, seconds=30):
