@@ -86,7 +86,7 @@ class Board(Contact):
         return self.reported + wait if wait <= self.session.seconds_left else math.inf
 
     def hungry_at(self) -> float:
-        """Return how long the next frame can wait before the pins would have to wait for it."""
+        """Return until when the next frame can wait, without the pins having to wait for it."""
         assert self.session
         # One frame ahead of the pins is as few as keep them busy.
         ahead = self._frame_seconds + LEAD_SECONDS

@@ -96,7 +96,7 @@ class Machine:
         return turn
 
     def encode(self) -> None:
-        """Encode for one board. That takes time, so call it once a turn's orders are carried out."""
+        """Encode for one board. That takes time, so first carry out the turn's orders."""
         for board in self.boards:
             if (session := board.session) and session.submitted == session.sent:
                 frame = self._coming if session.sent == self._current.number else self._current

@@ -193,9 +193,12 @@ class ModelLine:
 
 
 class Model:
-    """A wall. The machine gets a turn only when it asked for one, or listens and has news."""
+    """A wall. The machine gets a turn only when it asked for one, or listens and has news.
 
-    def __init__(self, wall, *, required=True, joined=True):
+    It gets none while it encodes, which takes `encoding` seconds for each board's share of a frame.
+    """
+
+    def __init__(self, wall, *, required=True, joined=True, encoding=0.0):
         self.lines = [ModelLine(section.design) for section in wall.sections]
         self.boards = [line.board for line in self.lines]
         for board in self.boards if joined else []:
@@ -203,7 +206,8 @@ class Model:
         self.machine = Machine(
             wall, list(zip(wall.sections, self.lines, strict=True)), 0.0, required=required
         )
-        self.now = self._wake = 0.0
+        self.now = self._wake = self._free_at = 0.0
+        self._encoding = encoding
         self.said, self.turns = [], 0
         self._spans = [section.span for section in wall.sections]
 
@@ -234,11 +238,17 @@ class Model:
         pairs = zip(known, self.boards, strict=True)
         return [[number[wire] for _, wire in board.latched] for number, board in pairs]
 
+    def _submitted(self):
+        return [board.session.submitted if board.session else 0 for board in self.machine.boards]
+
     def _step(self, end):
         lines = self.lines
-        due = min(self._wake, *(line.news_at for line in lines))
+        due = max(self._free_at, min(self._wake, *(line.news_at for line in lines)))
         if due <= self.now:
+            before = self._submitted()
             turn = take_turn(self.machine, lines, self.now)
+            encoded = sum(new > old for new, old in zip(self._submitted(), before, strict=True))
+            self._free_at = self.now + encoded * self._encoding
             self._wake, self.turns = turn.wake, self.turns + 1
             self.said += turn.said
             for line, time in zip(lines, self.machine.listen_at, strict=True):

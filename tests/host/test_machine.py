@@ -147,6 +147,17 @@ def test_boards_in_step_drop_nothing_for_a_frame_that_fills_the_link_now_and_the
     assert model.numbers(wires) == [list(range(24))] * 2
 
 
+@pytest.mark.parametrize(("boards", "outputs", "encoding"), [(8, 10, 0.002), (4, 11, 0.003)])
+def test_boards_in_step_keep_up_when_encoding_and_sending_exceed_a_frame(boards, outputs, encoding):
+    wall = wall_of(boards, [1024] * outputs)
+    wires, model = frames_for(wall, 24, clips.noise), started(wall, encoding=encoding)
+    before = model.turns
+    offer(model, wires, 1 / 30)
+    assert model.numbers(wires) == [list(range(24))] * boards
+    # One turn after each board's encoding, and a few for the whole wall.
+    assert model.turns - before < (boards + 8) * len(wires)
+
+
 def test_a_busy_boards_reports_are_mostly_left_to_gather():
     wall = wall_of(1, [1024] * 8)
     wires, model = frames_for(wall, 10, clips.noise), started(wall)
