@@ -15,6 +15,7 @@ import sys
 import time
 import zlib
 from collections import deque
+from pathlib import Path
 
 from ledloom.host.render import Renderer
 from ledloom.host.sources import SourceOptions, open_source
@@ -51,7 +52,7 @@ def serve(card: TimedCard, peer: socket.socket, host: subprocess.Popen[bytes]) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", default="noise")
-    parser.add_argument("--wall", default="benchmarks/walls/card-fanout.toml")
+    parser.add_argument("--wall", default=Path(__file__).parent / "walls/card-fanout.toml")
     parser.add_argument("--fps", type=float, default=40)
     parser.add_argument("--frames", type=int, default=400)
     args = parser.parse_args()
